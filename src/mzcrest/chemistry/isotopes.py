@@ -12,6 +12,8 @@ PROTON = 1.007276466621
 CARBON_13_STEP = 1.0033548378
 # Heavy nitrogen, oxygen and sulphur pull a peptide's mean step below that of carbon.
 PEPTIDE_STEP = 1.00286
+# The masses of organic ions cluster this far apart, as their mass defect grows with their size.
+NOMINAL_STEP = 1.0005
 
 MONOISOTOPIC = {
     "C": 12.0,

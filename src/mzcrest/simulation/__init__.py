@@ -16,6 +16,7 @@ _ADDRESSES = {
     "digest": "mzcrest.simulation.digest:Digest",
     "pair": "mzcrest.simulation.pair:Pair",
     "difficult": "mzcrest.simulation.difficult:Difficult",
+    "random": "mzcrest.simulation.random_spectra:Random",
 }
 SIMULATORS: Registry[Simulator] = Registry("simulator", _ADDRESSES)
 # For `mzcrest methods`: all that has parameters here, whether or not it gives single spectra.

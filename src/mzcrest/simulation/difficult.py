@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mzcrest.arrays import Floats
-from mzcrest.chemistry.isotopes import PEPTIDE_STEP, averagine_patterns
+from mzcrest.chemistry.isotopes import NOMINAL_STEP, PEPTIDE_STEP, averagine_patterns
 from mzcrest.parameters import parameter
 from mzcrest.signal.models.fitting import sum_of_peaks
 from mzcrest.signal.models.shapes import SHAPES
@@ -28,7 +28,6 @@ Scene = Literal[
 
 _SHAPE = SHAPES["mapv"]
 _GAUSSIAN_AREA = 1.0645
-_HUMP_SPACING = 1.0005
 
 
 class _Bells(NamedTuple):
@@ -86,7 +85,7 @@ class Difficult(Simulator):
 
     def _dense_envelopes(self, shared: np.random.Generator, own: np.random.Generator) -> Drawn:
         """An isotope envelope every 16 Da, on a hump of background at every dalton, as in glycan profiles."""
-        mz, daltons = _flight_axis(2000, 3000, 30_000), np.linspace(2001, 2996, 996) * _HUMP_SPACING
+        mz, daltons = _flight_axis(2000, 3000, 30_000), np.linspace(2001, 2996, 996) * NOMINAL_STEP
         humps = _Bells(daltons, 5 * shared.lognormal(0, 0.25, len(daltons)), daltons / 6000)
         firsts = daltons[5:-10:16]
         heights = averagine_patterns(firsts, 6) * 150 * shared.lognormal(0, 0.8, (len(firsts), 1))

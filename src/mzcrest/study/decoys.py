@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mzcrest.arrays import Floats, Mask
+from mzcrest.chemistry.isotopes import NOMINAL_STEP
 from mzcrest.signal.fdr import q_values
 
-# Whole masses of organic ions lie this far apart, so a decoy meets as many ions as its target could.
-_NOMINAL_STEP = 1.0005
+# Decoys lie whole masses away, so that each meets as many ions as its target could.
 # The first is VIPER's. Common modifications and adducts move an ion by an even number, or by 17.
 _WHOLE_MASSES = [11, 7, 5, 13, 9, *range(19, 129, 2)]
-MZ_SHIFTS = _NOMINAL_STEP * np.outer(_WHOLE_MASSES, [1, -1]).ravel()
+MZ_SHIFTS = NOMINAL_STEP * np.outer(_WHOLE_MASSES, [1, -1]).ravel()
 
 
 class Decoys(NamedTuple):
