@@ -108,6 +108,11 @@ def clear():
     _score("score_clear")
 
 
+def stability():
+    inputs.data("maldi/varied")
+    _score("score_real")
+
+
 def exports():
     inputs.data("synthetic")
     _score("score_exports")
@@ -214,5 +219,5 @@ def rates():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mzcrest.MzcrestWarning)
-    own, real = (scenes, difficult, rates), (reference, exports, replicates, known, clear, pixels)
+    own, real = (scenes, difficult, rates), (reference, exports, replicates, known, clear, stability, pixels)
     inputs.run(__doc__, *own, *real, on_request=(peers,))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 # A structured array, and one of its rows: compiled loops use their fields by name at no cost.
@@ -23,11 +24,6 @@ def ranges(first: Ints, last: Ints) -> tuple[Ints, Ints]:
 def nearest_of(rising: Floats, values: Floats) -> Ints:
     """The index of the closest of `rising` to each value."""
     return ((rising[1:] + rising[:-1]) / 2).searchsorted(values)
-
-
-def columns_of(records: Records) -> Floats:
-    """Records whose fields are all doubles, as an array with a row for each field."""
-    return records.view(np.float64).reshape(len(records), records.itemsize // 8).T.copy()
 
 
 def counted_in_order(labels: Ints) -> Ints:

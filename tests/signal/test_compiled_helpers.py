@@ -1,17 +1,7 @@
 import numpy as np
 import pytest
-from scipy import ndimage
 
-from mzcrest.signal import blocks, linear
-
-
-@pytest.mark.parametrize("length", [1, 7, 1024, 2500])
-def test_filtering_and_extremes_agree_with_scipy(length):
-    rng = np.random.default_rng(length)
-    values, taps = rng.normal(size=length), rng.normal(size=21)
-    assert blocks.filtered(values, taps) == pytest.approx(ndimage.correlate1d(values, taps, mode="constant"))
-    assert (blocks.extremes(values, 3, 1.0) == ndimage.maximum_filter1d(values, 7, mode="nearest")).all()
-    assert (blocks.extremes(values, 3, -1.0) == ndimage.minimum_filter1d(values, 7, mode="nearest")).all()
+from mzcrest.signal import blocks, linear, lookup
 
 
 @pytest.mark.parametrize(("count", "length"), [(1, 5), (4, 4), (7, 100), (13, 40)])
@@ -19,13 +9,13 @@ def test_blocks_are_interpolated_between_their_centres(count, length):
     values, places = np.random.default_rng(count).normal(size=count), np.arange(float(length))
     expected = np.interp(places, (np.arange(count) + 0.5) * length / count - 0.5, values)
     assert blocks.stretched(values, length) == pytest.approx(expected)
-    assert blocks.read_blocks(values, length, places) == pytest.approx(expected)
+    assert lookup.read_at(values, (places + 0.5) * count / length - 0.5) == pytest.approx(expected)
 
 
 def test_a_flank_is_measured_where_it_crosses_the_level_or_ends():
     values = np.array([7.0, 8, 10, 6, 2, 0])
-    assert blocks.fall_to(values, 2, 1, 5.0) == 1.25
-    assert blocks.fall_to(values, 2, -1, 5.0) == 2
+    assert lookup.fall_to(values, 2, 1, 5.0) == 1.25
+    assert lookup.fall_to(values, 2, -1, 5.0) == 2
 
 
 def test_small_systems_are_solved_as_numpy_solves_them():

@@ -12,20 +12,10 @@ from mzcrest.signal.sampling import is_centroided
 from mzcrest.spectrum import Spectrum
 from mzcrest.tables import Peaks
 
-_TESTS = {
-    "noise_score": "above the noise",
-    "overlap_score": "beyond what its overlapping neighbours can explain",
-    "background_score": "above the chemical background",
-    "pulse_score": "above single ions and the noise that a cut leaves",
-}
-_REJECTIONS = {
-    "noise_score": "Noise alone makes too many maxima like it.",
-    "overlap_score": "Its neighbours explain it nearly as well.",
-    "background_score": "It is too like the humps at the other daltons. To keep those, set background=keep.",
-    "pulse_score": "Single ions, or noise that passed the cut, make too many maxima like it.",
-}
 # Odds above this are worth a mention, and so is a rise of this many noise levels.
 _FAVOURED, _VISIBLE = 5, 4.5
+# A candidate is weak under the first number of standard errors, and strong over the second.
+_WEAK, _STRONG = 4.0, 6.0
 # In FWHM, on either side: where the feet of a bump in the baseline are sought.
 _AROUND = np.outer([-1, 1], np.geomspace(2, 60, 8))
 # A centroid has no width; it is "at" an m/z within this share of it.
@@ -80,8 +70,13 @@ def _evidence(spectrum: Spectrum, model: SpectrumModel, mz: float, found: bool) 
         lines.append(f"Chemical background puts a hump of about {humps:.3g} at every dalton.")
     if ((model.poor_fits[:, 0] <= mz) & (mz <= model.poor_fits[:, 1])).any():
         lines.append("The model fits poorly here, so these figures are uncertain.")
-    if found and mz in model.misfits:
-        return [*lines, "The fit missed this clear maximum, so it was measured directly."]
+    if (np.abs(model.spikes["mz"] - mz) <= fwhm / 2).any() and not found:
+        return [*lines, "A spike of a single point was left out here. If peaks are that narrow, set fwhm=1."]
+    feet = model.baseline(mz + fwhm * _AROUND).min(axis=1).max()
+    if not found and model.baseline(mz) - feet > _VISIBLE * model.noise(mz):
+        lines.append(
+            "The bump here is so broad that it counts as baseline. If it is a peak, set resolution or fwhm."
+        )
     distance = np.abs(model.candidates["mz"] - mz)
     if found or distance.min(initial=np.inf) <= fwhm / 2:
         return lines + _judgement(model.candidates[int(distance.argmin())], found) if len(distance) else lines
@@ -89,27 +84,37 @@ def _evidence(spectrum: Spectrum, model: SpectrumModel, mz: float, found: bool) 
 
 
 def _judgement(candidate: dict[str, Any], found: bool) -> list[str]:
-    scores = {name: candidate[name] for name in _TESTS if np.isfinite(candidate.get(name, np.inf))}
-    standing = ", and ".join(
-        f"{score:.1f} {'standard errors ' * (not i)}{_TESTS[name]}"
-        for i, (name, score) in enumerate(scores.items())
-    )
     subject = "It" if found else f"A candidate at m/z {candidate['mz']:.7g}"
-    lines = [f"{subject} stands {standing}."]
-    if candidate.get("odds", 1) > _FAVOURED:
-        lines.append("It lies where the isotope of a clear peak would, which counts in its favour.")
+    lines = [
+        f"{subject} stands {candidate['noise_score']:.1f} standard errors above the noise, and "
+        f"{candidate['overlap_score']:.1f} beyond what its neighbours and the baseline can explain. "
+        f"Its chance of being a peak is {candidate['chance']:.3g}."
+    ]
+    if candidate["odds"] > _FAVOURED:
+        lines.append("It lies one isotope step from a clear peak, which counts in its favour.")
     if not found:
-        lines.append(_REJECTIONS[min(scores, key=scores.__getitem__)])
+        lines.append(_rejection(candidate))
         lines.append(
             f"That gives a q-value of {candidate['q_value']:.3g}: an fdr of at least that would report it."
         )
     return lines
 
 
+def _rejection(candidate: dict[str, Any]) -> str:
+    """The likeliest reason. The judge weighs all evidence at once, and gives none."""
+    if candidate["background_chance"] > candidate["noise_chance"]:
+        return "It is too like the humps at the other daltons. To keep those, set background=keep."
+    if candidate["overlap_score"] < _WEAK and candidate["noise_score"] > _STRONG:
+        return "Its neighbours explain it nearly as well."
+    if candidate["noise_score"] > _STRONG:
+        return (
+            "Single ions, noise that passed a cut, or flaws of the peak shape make too many maxima like it."
+        )
+    return "Noise alone makes too many maxima like it."
+
+
 def _without_candidate(spectrum: Spectrum, model: SpectrumModel, mz: float, fwhm: float) -> str:
     """What the points themselves show, so that the answer agrees with a plot."""
-    if len(model.spikes) and (np.abs(model.spikes["mz"] - mz) <= fwhm / 2).any():
-        return "A spike of a single point was left out here. If peaks are that narrow, set fwhm=1."
     near = spectrum.crop(mz - fwhm / 2, mz + fwhm / 2)
     noise, baseline = float(model.noise(mz)), float(model.baseline(mz))
     rise = (near.intensity.max() - baseline) / noise if len(near) else 0.0
@@ -120,11 +125,7 @@ def _without_candidate(spectrum: Spectrum, model: SpectrumModel, mz: float, fwhm
             f"The spectrum rises {rise:.3g} noise levels above the baseline here, but not as a peak of that "
             "width would. If it is one, set resolution or fwhm to its width."
         )
-    if baseline - model.baseline(mz + fwhm * _AROUND).min(axis=1).max() > _VISIBLE * noise:
-        return (
-            "The bump here is so broad that it counts as baseline. If it is a peak, set resolution or fwhm."
-        )
-    return "Nothing peak-shaped here rises even two standard errors above the baseline."
+    return "Nothing peak-shaped here rises far enough above the baseline to be a candidate."
 
 
 def _published_evidence(spectrum: Spectrum, details: Any, mz: float) -> list[str]:

@@ -34,28 +34,28 @@ class Centroids(NamedTuple):
     mz_end: Floats
 
 
-def centroid(mz: Floats, intensity: Floats, smooth: bool = True) -> Centroids:
+def centroid(mz: Floats, intensity: Floats) -> Centroids:
     """Every peak of a profile whose baseline is zero, sorted by m/z. Nothing is rejected as noise.
 
-    Valleys are sought in a smoothed copy, unless peaks are known not to be ragged and `smooth` is off.
+    Valleys are sought in a smoothed copy.
     """
-    return Centroids(*_measured(mz, intensity, smooth, len(Centroids._fields)))
+    return Centroids(*_measured(mz, intensity, len(Centroids._fields)))
 
 
 def summits(mz: Floats, intensity: Floats) -> tuple[Floats, Floats]:
     """The `mz` and the `height` of `centroid`, which are quicker without its other measures."""
-    mz, height = _measured(mz, intensity, True, _SUMMIT_ROWS)
+    mz, height = _measured(mz, intensity, _SUMMIT_ROWS)
     return mz, height
 
 
-def _measured(mz: Floats, intensity: Floats, smooth: bool, rows: int) -> Floats:
+def _measured(mz: Floats, intensity: Floats, rows: int) -> Floats:
     """So many of the fields of `Centroids`, in rows."""
     x, y = np.array(mz, dtype=np.float64), np.maximum(intensity, 0.0, dtype=np.float64)
     if not len(tops := _block_apexes(y)):
         return np.empty((rows, 0))
     step, joined = sampling_at_peaks(x, y)
     guide, width = y, int(width_of_tallest(y, tops, joined, middle="higher"))
-    if smooth and width >= _RAGGED_FROM:
+    if width >= _RAGGED_FROM:
         _smooth(y, joined, min(width // 2, _WIDEST_SMOOTHING), guide := np.zeros(len(y)))
     bounds = np.empty((len(y) + 1, 2), np.int64)
     bounds = bounds[: _split(guide, joined, bounds)]

@@ -51,3 +51,8 @@ def savitzky_golay(y: ArrayLike, window: int, order: int = 3) -> Floats:
     smooth[:half] = basis[:half] @ (y[: 2 * half + 1] @ basis)
     smooth[-half:] = basis[-half:] @ (y[-2 * half - 1 :] @ basis)
     return smooth
+
+
+def gaussian_taps(fwhm: float, reach: int) -> Floats:
+    taps: Floats = 0.5 ** ((2 * np.arange(-reach, reach + 1) / fwhm) ** 2)
+    return taps

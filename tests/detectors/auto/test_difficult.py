@@ -70,11 +70,19 @@ def test_the_error_rate_holds_at_any_depth_of_clipping(cut, smoothing):
     assert recall > 0.95
 
 
-def test_the_list_does_not_jump_when_half_the_points_are_zero():
-    spectrum, _ = difficult("smoothed")
-    cuts = np.quantile(spectrum.intensity, [0.48, 0.52])
-    fewer, more = (detect(Spectrum(spectrum.mz, np.maximum(spectrum.intensity - cut, 0))) for cut in cuts)
-    assert len(match(fewer["mz"], more["mz"], more["fwhm"] / 2)[0]) > 0.93 * max(len(fewer), len(more))
+@pytest.mark.parametrize("name", ["smoothed", "doublets"])
+def test_the_list_changes_smoothly_as_more_is_clipped(name):
+    spectrum, truth = difficult(name)
+    shares = np.r_[0, np.arange(0.1, 0.9, 0.1), np.arange(0.86, 0.981, 0.02)]
+    lists = [
+        detect(Spectrum(spectrum.mz, np.maximum(spectrum.intensity - cut, 0)))
+        for cut in np.quantile(spectrum.intensity, shares)
+    ]
+    hits = np.array([len(match(peaks["mz"], truth["mz"], truth["fwhm"] / 2)[0]) for peaks in lists])
+    assert (hits - np.minimum.accumulate(hits)).max() <= 0.06 * hits[0]
+    assert max(len(peaks) - found for peaks, found in zip(lists, hits, strict=True)) <= 0.15 * hits[0]
+    tallest = truth.sorted_by("height")[-5:]
+    assert all(len(match(peaks["mz"], tallest["mz"], tallest["fwhm"] / 2)[0]) == 5 for peaks in lists)
 
 
 def test_clipped_blanks_give_almost_no_peaks():
@@ -115,7 +123,28 @@ def test_small_changes_to_the_input_make_small_changes_to_the_list(name):
         other = detect(changed)
         for sure, among in (peaks, other), (other, peaks):
             sure = sure[sure["q_value"] < 1e-4]
-            assert len(match(among["mz"], sure["mz"], sure["fwhm"] / 2)[0]) >= 0.93 * len(sure)
+            assert len(match(among["mz"], sure["mz"], sure["fwhm"] / 2)[0]) >= 0.98 * len(sure)
+
+
+@pytest.mark.parametrize("name", EVERY_KIND)
+def test_a_stricter_rate_only_cuts_the_list(name):
+    spectrum = any_spectrum(name, 7)
+    loose = detect(spectrum, fdr=0.3)
+    for fdr in 0.05, 1e-3, 1e-8:
+        strict, expected = detect(spectrum, fdr=fdr), loose[loose["q_value"] <= fdr]
+        for column in "mz", "height", "area", "fwhm", "q_value":
+            np.testing.assert_array_equal(strict[column], expected[column])
+
+
+@pytest.mark.parametrize("name", ["doublets", "smoothed", "sharp_on_humps"])
+def test_dropping_the_first_points_moves_no_peak(name):
+    spectrum, _ = difficult(name)
+    whole = detect(spectrum, fdr=0.001)
+    for dropped in 1, 2, 3, 5:
+        rest = detect(Spectrum(spectrum.mz[dropped:], spectrum.intensity[dropped:]))
+        same = np.abs(rest["mz"] - whole["mz"][:, None]).argmin(axis=1)
+        assert (np.abs(rest["mz"][same] - whole["mz"]) < 0.02 * whole["fwhm"]).all()
+        assert rest["area"][same] == pytest.approx(whole["area"], rel=0.05)
 
 
 @pytest.mark.parametrize("times", [2, 3, 4])

@@ -24,7 +24,7 @@ from mzcrest.lcms.isotopes.likelihood import CentroidPool, Place
 from mzcrest.lcms.run import mz_index
 from mzcrest.lcms.run.error_model import ErrorModel
 from mzcrest.lcms.run.mz_index import MzIndex
-from mzcrest.signal.blocks import first_from
+from mzcrest.signal.lookup import first_from
 
 
 def test_the_table_of_absences_follows_its_formula():

@@ -29,8 +29,9 @@ from mzcrest.cohort.survey import FindPeaks
 from mzcrest.cohort.widths import UNSEEN_POINTS, Widths
 from mzcrest.compiled import vector_kernel
 from mzcrest.errors import collect_notices
-from mzcrest.signal.blocks import gaussian_taps, vertex
 from mzcrest.signal.fdr import q_values
+from mzcrest.signal.lookup import vertex
+from mzcrest.signal.smoothing import gaussian_taps
 from mzcrest.spectrum import Spectrum
 from mzcrest.tables import Peaks
 

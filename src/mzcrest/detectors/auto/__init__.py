@@ -1,23 +1,23 @@
 """`auto`: the detector that learns the instrument from the spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from mzcrest.arrays import Floats
-from mzcrest.detectors.auto.check.notices import give_notices
+from mzcrest.detectors.auto.analysis import BackgroundRule, analysed
+from mzcrest.detectors.auto.check import checked
+from mzcrest.detectors.auto.fit.measuring import without_overlaps
+from mzcrest.detectors.auto.judge import q_values_of
 from mzcrest.detectors.auto.model import SpectrumModel
-from mzcrest.detectors.auto.overrides import BackgroundRule, Overrides
-from mzcrest.detectors.auto.profile import model_profile
-from mzcrest.detectors.auto.thresholded import has_separate_peaks, model_thresholded
+from mzcrest.detectors.auto.notices import give_notices
+from mzcrest.detectors.auto.profile import profiles_of
+from mzcrest.detectors.auto.weights import shipped_weights
 from mzcrest.detectors.base import Detector
 from mzcrest.errors import SettingsError
 from mzcrest.parameters import parameter
-from mzcrest.signal import zeros
-from mzcrest.signal.gaps import gaps_after
 from mzcrest.spectrum import Spectrum
 from mzcrest.tables import Peaks
 from mzcrest.units import Distance
+
+_USUAL_FDR = 0.05
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,11 @@ class Auto(Detector):
     """Learns peak width, shape, baseline and noise from each spectrum, and gives every peak a q-value."""
 
     fdr: float = parameter(
-        0.05, "Expected share of false peaks", above=0, at_most=1, grid=(0.001, 0.01, 0.02, 0.05, 0.1, 0.2)
+        _USUAL_FDR,
+        "Expected share of false peaks",
+        above=0,
+        at_most=1,
+        grid=(0.001, 0.01, 0.02, 0.05, 0.1, 0.2),
     )
     resolution: float | None = parameter(None, "m/z over the FWHM of a peak. Learned if not given.", above=1)
     fwhm: Distance | None = parameter(
@@ -42,26 +46,22 @@ class Auto(Detector):
             raise SettingsError("resolution and fwhm both set the width of a peak. Give one of them.")
 
     def __call__(self, spectrum: Spectrum) -> Peaks:
-        model = self._model(spectrum.mz, spectrum.intensity)
+        model = self._model(spectrum)
+        candidates, columns = model.candidates, (*Peaks.REQUIRED, *self.own_columns())
+        q = q_values_of(candidates["noise_chance"] + candidates["background_chance"])
+        candidates = candidates.with_columns(q_value=q)
+        reported = without_overlaps(candidates[q <= self.fdr])
+        # What a strict fdr cuts is no fault of the model.
+        model = checked(
+            replace(model, candidates=candidates, reported=reported), q <= max(self.fdr, _USUAL_FDR)
+        )
         give_notices(model)
-        return Peaks({name: model.reported[name] for name in (*Peaks.REQUIRED, *self.own_columns())}, model)
+        return Peaks({name: reported[name] for name in columns}, model)
 
     def own_columns(self) -> tuple[str, ...]:
         return ("q_value", "mz_error")
 
-    def _model(self, mz: Floats, intensity: Floats) -> SpectrumModel:
+    def _model(self, spectrum: Spectrum) -> SpectrumModel:
         fwhm = Distance(1e6 / self.resolution, "ppm") if self.resolution else self.fwhm
-        overrides = Overrides(fwhm, self.background)
-        gaps, intensity = gaps_after(mz), zeros.without_rounding_errors(intensity)
-        left_out = zeros.lacks_zeros(intensity, gaps)
-        if left_out or (np.count_nonzero(intensity != 0) < len(mz) / 2 and intensity.min() == 0):
-            places = zeros.places_on_axis(mz) if left_out else np.arange(len(mz))
-            runs = zeros.Runs.of(intensity, gaps)
-            if not zeros.can_be_restored(places) or (
-                has_separate_peaks(runs, places[-1]) and not runs.are_counts()
-            ):
-                return model_thresholded(mz, intensity, runs, self.fdr, overrides)
-            if left_out:
-                return model_profile(*zeros.restored(mz, intensity, places), self.fdr, overrides)
-        parts = zeros.unbroken_parts(mz, intensity) if np.count_nonzero(gaps) else [(mz, intensity)]
-        return SpectrumModel.joined([model_profile(*part, self.fdr, overrides) for part in parts])
+        parts = [profile.for_width(fwhm) for profile in profiles_of(spectrum.mz, spectrum.intensity)]
+        return SpectrumModel.joined([analysed(*part, self.background, shipped_weights()) for part in parts])

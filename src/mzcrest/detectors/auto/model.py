@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mzcrest.arrays import Floats
-from mzcrest.detectors.auto.fit.kernels import TABLE_REACH
-from mzcrest.detectors.auto.fit.shape import LearnedShape
+from mzcrest.detectors.auto.fit.shape import TABLE_REACH, LearnedShape
 from mzcrest.tables import Table
 
 _NO_ROWS = Table()
@@ -23,18 +22,19 @@ class SpectrumModel:
         shape: The common peak shape.
         shape_error: How far peaks depart from that shape, as a share of their height.
         counting: The variance that each unit of signal adds to a point; 1 for plain ion counts.
-        maxima: The maxima that anyone would see, found without the model.
-        misfits: The m/z of those that the fit missed, and that were measured directly.
+        maxima: The tall maxima that a plain search finds, with their `fwhm` and `height` over their valleys.
+        misfits: The m/z of the maxima and of the large residuals that no peak explains.
         dips: The m/z values where the spectrum lies far under the model.
         poor_fits: Rows of the first and last m/z of the stretches where such faults pile up.
-        humps: The m/z of the tall peaks at every dalton, which may have been left out as background.
-        spikes: The `mz` and `height` of the one-point spikes that were taken out.
+        humps: The m/z of the tall peaks that were left out as background.
+        spikes: The `mz` and `height` of the one-point spikes that were left out.
+        bumps: The m/z of the spectrum's highest maximum, if that is so broad that it counts as baseline.
     """
 
     mz: Floats = field(repr=False)
     curves: dict[str, Floats] = field(repr=False)
     candidates: Table = field(repr=False)
-    reported: Table = field(repr=False)
+    reported: Table = field(default=_NO_ROWS, repr=False)
     shape: LearnedShape = LearnedShape()
     shape_error: float = np.nan
     counting: float = np.nan
@@ -44,24 +44,22 @@ class SpectrumModel:
     humps: Floats = field(default_factory=lambda: np.empty(0), repr=False)
     poor_fits: Floats = field(default_factory=lambda: np.empty((0, 2)), repr=False)
     spikes: Table = field(default=_NO_ROWS, repr=False)
+    bumps: Floats = field(default_factory=lambda: np.empty(0), repr=False)
 
     @staticmethod
     def joined(parts: "list[SpectrumModel]") -> "SpectrumModel":
-        """One model for consecutive m/z ranges, with the peak shape of the range that has most peaks."""
+        """One model for consecutive m/z ranges, with the peak shape of the range that has most candidates."""
         if len(parts) == 1:
             return parts[0]
         return replace(
-            max(parts, key=lambda part: len(part.reported)),
+            max(parts, key=lambda part: len(part.candidates)),
             mz=np.concatenate([part.mz for part in parts]),
             curves={name: np.concatenate([part.curves[name] for part in parts]) for name in parts[0].curves},
             candidates=Table.concatenate(part.candidates for part in parts),
-            reported=Table.concatenate(part.reported for part in parts),
             maxima=Table.concatenate(part.maxima for part in parts),
             misfits=np.concatenate([part.misfits for part in parts]),
             dips=np.concatenate([part.dips for part in parts]),
-            humps=np.concatenate([part.humps for part in parts]),
-            poor_fits=np.concatenate([part.poor_fits for part in parts]),
-            spikes=Table.concatenate(part.spikes for part in parts),
+            bumps=np.concatenate([part.bumps for part in parts]),
         )
 
     def baseline(self, mz: ArrayLike) -> Floats:

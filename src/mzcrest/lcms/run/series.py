@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mzcrest.arrays import Floats, Ints
 from mzcrest.compiled import inner_kernel, kernel
 from mzcrest.lcms.run.mz_index import MzIndex
-from mzcrest.signal.blocks import first_from
+from mzcrest.signal.lookup import first_from
 from mzcrest.spectrum import Spectrum
 
 # The detection limit is this quantile of a scan's intensities. Steps in time above this one are pauses.

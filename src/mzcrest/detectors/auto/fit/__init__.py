@@ -1,1 +1,1 @@
-"""Fitting peaks of one learned shape, and measuring them."""
+"""The least-squares fit that measures the proposed peaks."""

@@ -7,7 +7,7 @@ from mzcrest.compiled import kernel
 from mzcrest.lcms.run.error_model import ErrorModel
 from mzcrest.lcms.run.series import Series
 from mzcrest.lcms.run.traces import Traces
-from mzcrest.signal.blocks import first_from
+from mzcrest.signal.lookup import first_from
 
 
 def connect_highest(series: Series, errors: ErrorModel, max_gap: int) -> Traces:

@@ -10,7 +10,7 @@ from mzcrest.compiled import kernel
 from mzcrest.lcms.published.steps.isotope_chains import STEP_SPREAD, resolved_charges
 from mzcrest.lcms.run.error_model import ErrorModel, growth
 from mzcrest.lcms.run.series import Series
-from mzcrest.signal.blocks import first_from
+from mzcrest.signal.lookup import first_from
 from mzcrest.tables import Table
 
 _ISOTOPES, _DALTONS_PER_ROW, _HEAVIEST = 40, 25.0, 30_000.0

@@ -1,1 +1,0 @@
-"""What `auto` learns before it fits any peak: width, noise, baseline and saturation."""

@@ -1,1 +1,0 @@
-"""From candidate peaks to scores and q-values."""

@@ -1,0 +1,1 @@
+"""Makes the weights of `auto` from simulated spectra: python -m training"""
