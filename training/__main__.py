@@ -23,7 +23,7 @@ def main():
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS_FILE)
     arguments = parser.parse_args()
 
-    # One core learns while the other simulates.
+    # Small matrices gain nothing from threads.
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     threadpool_limits(1)

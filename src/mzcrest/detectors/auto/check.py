@@ -22,7 +22,7 @@ _VISIBLE_IF_NARROW = 0.1
 # A broad bump is named if it has this share of the range, in the octave of about 2 to this power samples.
 _RULING = 0.4
 _COARSEST_BITS = 7
-# Its valleys are sought within so many samples. It belongs to the octave in which it is under so many wide.
+# A maximum's valleys are sought within so many samples, in the octave where it is under so many wide.
 _VALLEY_REACH = 12
 _WIDEST = 7.0
 _SAMPLES_PER_BLOCK = 64

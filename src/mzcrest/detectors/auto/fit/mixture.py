@@ -23,7 +23,7 @@ from mzcrest.signal.maxima import maxima_above
 from mzcrest.signal.skyline import backward, forward, variances
 from mzcrest.signal.trend import local_bandwidths, nearby_mean
 
-# The constants of this file were tuned on the area errors and the F1 of simulated scenes.
+# These were set by judgement. Some were then varied against the area errors and the F1 of simulated scenes.
 # A candidate takes full part from this chance on.
 _BELIEVED = 0.55
 # How far the network's places are trusted, in FWHM, and its log widths.
@@ -54,7 +54,7 @@ _CHANCE_PER_SCORE = 0.3
 
 
 class Mixture:
-    """No step accepts or rejects anything, so a small change of the data moves the result little."""
+    """No candidate is ever dropped: each takes part by its belief, which changes smoothly with the data."""
 
     def __init__(self, intensity: Floats, anchor: int, marks: Records, given_width: Floats | None) -> None:
         self.points, self.anchor, self.is_width_given = len(intensity), anchor, given_width is not None
